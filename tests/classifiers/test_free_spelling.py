@@ -52,9 +52,9 @@ def test_the_table_of_arrivals_is_the_sum_over_every_path_of_the_gaze():
         path = scores[:arrival, where].sum() + scores[arrival:, key].sum()
         slow[key] += chances[arrival, place] * places[place, where] * np.exp(path)
     gaze, before = Arrivals(np.arange(5), chances, previous), steps.cumsum(axis=0)[:2]
-    table = gaze.table(steps.sum(axis=0), before, steps.sum(axis=0) - before)
+    table, places = gaze.weigh(steps.sum(axis=0), before, steps.sum(axis=0) - before)
     assert np.exp(logsumexp(table, axis=0)) == pytest.approx(slow)
-    after = gaze.posterior(table, gaze.places(steps.sum(axis=0), before), np.zeros(4))
+    after = gaze.posterior(table, places, np.zeros(4))
     assert after.sum() == pytest.approx(1)
 
 

@@ -183,12 +183,12 @@ class Response(Classifier):
         self.update()
         learner = self._learner
         step = learner.settings.look_seconds
-        times = step * np.arange(1, int(limit / step + 1e-6) + 1)
         if BROAD in roster.awake(learner.weights):
             # These looks cost more, and are due anyway wherever the gaze may have arrived.
             cuts = learner.gaze.expect().cuts
             return cuts[cuts <= limit]
-        return times
+        # Before the latency there is no response to look at.
+        return step * np.arange(round(learner.settings.latency / step), int(limit / step + 1e-6) + 1)
 
     def held_out_traces(self, limit: float | None) -> list[Trace]:
         def trace(found: HeldOut) -> Trace:

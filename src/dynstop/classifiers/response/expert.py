@@ -41,9 +41,9 @@ class Opinion:
     def of(
         cls, gaze: Arrivals, whole: np.ndarray, before: np.ndarray, after: np.ndarray, **more: Any
     ) -> Self:
-        """From the scores that `Arrivals.table` takes."""
-        table = gaze.table(whole, before, after)
-        return cls(log_sum(table, 0), table, gaze.places(whole, before), **more)
+        """From the scores that `Arrivals.weigh` takes."""
+        table, places = gaze.weigh(whole, before, after)
+        return cls(log_sum(table, 0), table, places, **more)
 
 
 class Expert(Protocol):

@@ -51,34 +51,31 @@ class Arrivals:
     chances: np.ndarray
     previous: np.ndarray
 
-    def table(self, whole: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """(late + 2, ..., keys) the log Bayes factors of each arrival and key, times its chance.
+    def weigh(
+        self, whole: np.ndarray, before: np.ndarray, after: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Log Bayes factors times the arrivals' chances: a `table` by key, and `places`.
 
         whole : (..., keys) the scores of the whole trial so far.
         before, after : (late, ..., keys) those of the EEG before and after each late cut so far.
 
-        The first row is for being on time, and the last for not having arrived yet.
+        The table is (late + 2, ..., keys). Its first row is for being on time, and its last for not
+        having arrived yet. The places are (late + 1, ..., 3), for the EEG before each late arrival.
         """
-        table = np.empty((len(before) + 2, *whole.shape))
-        table[0], table[1:-1], table[-1] = whole + np.log(self.chances[0].sum()), after, 0
-        table[1:] += log_sum(self.places(whole, before), -1)[..., None]
-        return table
-
-    def places(self, whole: np.ndarray, before: np.ndarray) -> np.ndarray:
-        """(late + 1, ..., 3) the same for the EEG before each late arrival, by the gaze's place."""
         scores, late = np.concatenate([before, whole[None]]), len(before)
-        chances = np.vstack([self.chances[1 : late + 1], self._later[late]])
-        top = np.maximum(scores.max(axis=-1, keepdims=True), 0)
-        odds = np.exp(scores - top)
-        nowhere = np.exp(-top[..., 0])
-        stayed = odds @ self.previous[:-1] + nowhere * self.previous[-1]
-        odds = np.stack([stayed, odds.mean(axis=-1), nowhere], axis=-1)
-        return np.log(odds * chances.reshape(-1, *[1] * (whole.ndim - 1), 3) + 1e-300) + top
+        chances = np.concatenate([self.chances[1 : late + 1], self._later[late, None]])
+        top = scores.max(axis=-1, keepdims=True, initial=0)
+        odds = np.exp(scores - top) @ self._keys[:-1] + np.exp(-top) * self._keys[-1]
+        odds = odds * chances.reshape(-1, *[1] * (whole.ndim - 1), 3) + 1e-300
+        table = np.empty((late + 2, *whole.shape))
+        table[0], table[1:-1], table[-1] = whole + np.log(self.chances[0].sum()), after, 0
+        table[1:] += np.log(odds.sum(axis=-1, keepdims=True)) + top
+        return table, np.log(odds) + top
 
     def posterior(self, table: np.ndarray, places: np.ndarray, prior: np.ndarray) -> np.ndarray:
         """(arrivals, 3) `chances` after the trial.
 
-        table, places : (late + 2, keys) and (late + 1, 3), from the methods of those names.
+        table, places : (late + 2, keys) and (late + 1, 3), from `weigh`.
         prior : (keys,) the keys' log probabilities.
         """
         when, late = log_sum(table + prior, 1), len(table) - 2
@@ -88,6 +85,12 @@ class Arrivals:
         found[1 : late + 1] = when[1:-1, None] * where[:-1]
         found[late + 1 :] *= when[-1] * where[-1] / self._later[late]
         return found
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        """(keys + 1, 3) for each place, the probability that it is each key, or none."""
+        nowhere = np.arange(len(self.previous)) == len(self.previous) - 1
+        return np.column_stack([self.previous, ~nowhere / np.sum(~nowhere), nowhere])
 
     @cached_property
     def _later(self) -> np.ndarray:

@@ -80,17 +80,18 @@ class Locked:
             tried = delays > np.log(_LEAST_DELAY)
             tried[delay] = True
             before, after = beta * _split(evidence.kept, found.sums, tried, variation, gains)
-            table = gaze.table(whole[:, tried], before, after) + states[:, tried, None]
+            table, places = (
+                each + states[:, tried, None] for each in gaze.weigh(whole[:, tried], before, after)
+            )
             none = np.empty((0, *whole.shape))
-            joint = log_sum(gaze.table(whole, none, none), 0) + states[:, :, None]
-            joint[:, tried] = log_sum(table, 0)
+            joint = gaze.weigh(whole, none, none)[0] + states[:, :, None]
+            joint[0][:, tried], joint[1][:, tried] = log_sum(table[:-1], 0), table[-1]
 
-            places = log_sum(gaze.places(whole[:, tried], before) + states[:, tried, None], (1, 2))
             idle = _idle(own[delay, key], found.sums[delay, 2, 0, key], shared[delay], found)
             return Opinion(
-                log_sum(joint, (0, 1)),
+                log_sum(joint.reshape(-1, joint.shape[-1]), 0),
                 log_sum(table, (1, 2)),
-                places,
+                log_sum(places, (1, 2)),
                 beta * float(idle),
                 float(found.noise),
                 (likely, joint),
@@ -101,7 +102,7 @@ class Locked:
 
     def observe(self, opinion: Opinion, prior: np.ndarray, selection: Selection) -> None:
         (likely, joint), present = opinion.detail, np.full(self.tracker.belief.shape, -np.inf)
-        present[likely] = log_sum(joint + prior[:-1], 2)
+        present[likely] = log_sum(joint + prior[:-1], (0, 3))
         self.tracker.update(present, prior[-1])
         if opinion.rhythmic > _RHYTHMIC:
             self.rhythms.append(replace(selection.trial, target=None))

@@ -45,6 +45,8 @@ class Rhythm:
 
         response : (sources,) the usual power of the response in each.
         """
+        if not self._harm:
+            return np.zeros(len(sources))
         count = len(response)
         first, second = self._states.get(count, (np.zeros((2, count)), np.zeros((1, count))))
         alpha, first = lfilter(*self._band, sources[:, :count], 0, first)

@@ -32,12 +32,12 @@ def due_for_refit(expert: Locked, ledger: Ledger) -> bool:
 def relabel(name: str, expert: Locked, weight: float, ledger: Ledger) -> None:
     """The E step: judge the selections again, each by a model that was fitted without it.
 
-    Today's model holds out its folds in turn. Any other judges only what it has not seen.
+    Today's model holds out its folds in turn. Any other judges only new ones that are in doubt.
     """
-    decoder, few = expert.decoder, len(ledger.selections) <= _MANY
+    decoder, every = expert.decoder, name == TODAY and len(ledger.selections) <= _MANY
     unseen = [s for s in ledger.selections if s not in expert.taught]
-    groups = [(decoder, [s for s in unseen if few or s.label.max() < SETTLED])]
-    for fold in decoder.folds if name == TODAY and few else ():
+    groups = [(decoder, [s for s in unseen if every or s.label.max() < SETTLED])]
+    for fold in decoder.folds if every else ():
         groups.append((decoder.without(fold), [expert.taught[number] for number in fold]))
     for model, selections in groups:
         for selection in selections:

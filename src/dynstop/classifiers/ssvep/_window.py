@@ -9,7 +9,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 from scipy.signal import lfilter
 
-from dynstop.classifiers._algebra import gram, whitener
+from dynstop.classifiers._algebra import gram, largest_eigenvalue, whitener
 from dynstop.classifiers._filtering import Filter, Growing, lead_samples
 from dynstop.classifiers.ssvep._bank import Bank
 from dynstop.recording import Trial
@@ -143,5 +143,8 @@ def _largest(
     half = (white_eeg @ cross_cov).reshape(looks, bands * channels, keys, terms)
     both = (half.swapaxes(1, 2) @ white.mT).reshape(looks, keys, bands, channels, terms)
     flipped = both.mT.copy()
-    squares = np.linalg.eigvalsh(both @ flipped if channels <= terms else flipped @ both)[..., -1]
+    products = both @ flipped if channels <= terms else flipped @ both
+    # Keys of one frequency tie. Only the same rounding picks the same key in every release.
+    tied = len(set(bank.frequencies)) < keys
+    squares = np.linalg.eigvalsh(products)[..., -1] if tied else largest_eigenvalue(products)
     return np.sqrt(squares.clip(0, 1)).swapaxes(1, 2)
