@@ -22,7 +22,7 @@ import p300_clements2016
 
 
 def dynamic(seed: int) -> list[Recording]:
-    return p300_clements2016.simulate(seed, small=False)
+    return p300_clements2016.simulate(seed, small=False, grid="9x8")
 
 
 def static(seed: int) -> list[Recording]:

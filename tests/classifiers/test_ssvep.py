@@ -11,6 +11,7 @@ import dynstop
 from dynstop import DataWarning, Speller
 from dynstop._calibration import resampled
 from dynstop.classifiers import FBCCA, OACCA, TRCA, Transfer
+from dynstop.classifiers._algebra import largest_eigenvalue
 from dynstop.classifiers.ssvep._window import Window
 from dynstop.paradigms import SSVEP
 from dynstop.stopping import Decision
@@ -242,3 +243,11 @@ def test_the_mains_is_found_once_in_the_calibration_and_without_one_both_go(kind
     assert blind.mains_ == (50, 60)
     clean, humming = (blind.decision_function(r.trials[0]) for r in (test, changed(test, hum)))
     np.testing.assert_allclose(humming, clean, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [1, 3, 10, 40])
+def test_the_quick_largest_eigenvalue_is_lapacks(size):
+    rows = np.random.default_rng(size).normal(size=(500, size, 12))
+    grams = np.concatenate([rows @ rows.mT, [np.zeros((size, size)), 0.3 * np.eye(size)]])
+    expected = np.linalg.eigvalsh(grams)[:, -1]
+    assert largest_eigenvalue(grams) == pytest.approx(expected, rel=1e-9)

@@ -48,7 +48,7 @@ def fit_expert(calibration: Recording) -> tuple[Decoder, Expert, list[HeldOut]]:
             if _loss(_tempered(fit([*map(_few, samples)])[2])[1]) < loss:
                 lines, model, looks = fit([counts[::-_POWER_LOOKS][::-1] for counts in samples])
                 beta, looks = _tempered(looks)
-                return decoder, power.Power(lines, decoder.rate, model, beta), looks
+                return decoder, power.Power(lines, model, beta), looks
     return decoder, locked.Locked(decoder, beta, gain, decoder.settings.jump), looks
 
 

@@ -188,7 +188,8 @@ class Response(Classifier):
             cuts = learner.gaze.expect().cuts
             return cuts[cuts <= limit]
         # Before the latency there is no response to look at.
-        return step * np.arange(round(learner.settings.latency / step), int(limit / step + 1e-6) + 1)
+        first = round(learner.settings.latency / step)
+        return step * np.arange(first, int(limit / step + 1e-6) + 1)
 
     def held_out_traces(self, limit: float | None) -> list[Trace]:
         def trace(found: HeldOut) -> Trace:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from dynstop.classifiers.response.model.channels import Watch
 from dynstop.classifiers.response.model.decoder import Decoder
 from dynstop.classifiers.response.model.examples import WARM_UP, usable
-from dynstop.classifiers.response.model.expected import Expectation
+from dynstop.classifiers.response.model.expected import BLOCK, Expectation
 from dynstop.classifiers.response.model.fit import Model
-from dynstop.classifiers.response.model.stream import LEAD, Stream, cut_rows, lagged
+from dynstop.classifiers.response.model.stream import LEAD, Stream, lagged
 from dynstop.classifiers.response.noise import BACK, Rhythm, noise_taps
 from dynstop.paradigms import Schedule
 from dynstop.recording import Trial
@@ -52,9 +51,9 @@ class Evidence:
 
     def __init__(self, decoder: Decoder, onset: int, reach: int = 0, cuts: ArrayLike = ()) -> None:
         self._decoder, self._reach = decoder, reach
-        self._cuts = cut_rows(cuts, decoder.rate)
         self.kept: list[np.ndarray] = []
         self._stream = Stream(decoder.front, decoder.channels, onset, decoder.jump)
+        self._cuts = self._stream.stops(cuts)
         self._watch = Watch(self._stream, decoder.settings.loud * decoder.scale)
         self._taps, self._rhythm = (
             noise_taps(decoder.settings),
@@ -85,11 +84,15 @@ class Evidence:
         stops = np.maximum(self._stream.row(samples), self._first)
         steps = np.zeros((len(stops), self._sums.shape[1]))
         for track in self._tracks.values():
-            rows = slice(track.first, track.last + 1)
-            waves, terms = track.expected(trial.schedule, rows.start, rows.stop)
-            edges = np.append(0, stops.clip(rows.start, rows.stop) - rows.start)
-            steps[:, : waves.shape[2]] += run_sums((track.sources[rows, None] @ waves)[:, 0], edges)
-            steps[:, waves.shape[2] :] += run_sums(terms, edges, track.weights[rows])
+            # Short runs of rows stay in the processor's cache.
+            for start in range(LEAD, track.last + 1, BLOCK):
+                rows = slice(start, min(start + BLOCK, track.last + 1))
+                waves, terms = track.expected(trial.schedule, rows.start, rows.stop)
+                looks = stops.searchsorted(np.arange(rows.start, rows.stop), "right")
+                due = slice(looks[0], looks[-1] + 1)
+                member = np.arange(len(steps))[due, None] == looks
+                steps[due, : waves.shape[2]] += member @ (track.sources[rows, None] @ waves)[:, 0]
+                steps[due, waves.shape[2] :] += (member * track.weights[rows]) @ terms
         places = stops - self._first
         mean_noise = (self._weights > 0).cumsum() / self._weights.cumsum()
         return Statistics(_unpacked(steps.cumsum(axis=0)), self._noise[places], mean_noise[places])
@@ -198,12 +201,6 @@ class _Track:
             rows = tuple(np.concatenate([old[start - end :], new]) for old, new in pairs)
         self._kept = stop, rows
         return rows
-
-
-def run_sums(rows: np.ndarray, edges: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    """(edges - 1, columns) the weighted sum of the rows between each two edges, from 0."""
-    weights = np.ones(len(rows)) if weights is None else weights
-    return csr_array((weights, np.arange(len(rows)), edges), (len(edges) - 1, len(rows))) @ rows
 
 
 def _unpacked(sums: np.ndarray) -> np.ndarray:

@@ -109,7 +109,9 @@ class Gaze:
         even = _STEP * np.arange(_EVEN_STEPS + 1)
         growing = even[-1] * (1 + 1 / _EVEN_STEPS) ** np.arange(1, _ARRIVALS - _EVEN_STEPS)
         times = np.append(even, growing)
-        self.seconds, self._latency = settings.pace * times, settings.latency
+        self.seconds, look = settings.pace * times, settings.look_seconds
+        # A cut that falls on a look costs no sums of its own.
+        self._cuts = look * np.round((self.seconds + settings.latency) / look)
         widths = np.diff(times, prepend=0)
         quick = widths * np.exp(-times / _MEAN_SECONDS)
         late, self._thinks, self._least = settings.lateness * np.array(
@@ -138,7 +140,7 @@ class Gaze:
         habit = counts + _PRIOR_TRIALS * self._usual
         chances = (1 - self._thinks) * habit / habit.sum() + self._thinks * self._thinking + 1e-300
         chances += self._searches * (self._searching - chances)
-        return Arrivals(self.seconds + self._latency, chances, self.previous)
+        return Arrivals(self._cuts, chances, self.previous)
 
     def observe(
         self, selection: Selection, table: np.ndarray, places: np.ndarray, present: float
@@ -149,13 +151,14 @@ class Gaze:
         present : the probability that the trial held a response.
         """
         decision, label = selection.decision, selection.label.copy()
-        posterior = self.expect().posterior(table, places, selection.prior[:-1])
+        expected = self.expect()
+        posterior = expected.posterior(table, places, selection.prior[:-1])
         if decision and decision.key is None:
             # Nothing was typed, so a key that is looked at in the next trial is wanted.
             label = np.eye(len(label))[-1]
         elif decision:
             # A response that is poorly known looks like a gaze on no key, so doubt teaches little.
-            self._count(posterior, present * label[:-1].max() ** _SURENESS)
+            self._count(posterior, expected.chances, present * label[:-1].max() ** _SURENESS)
             if not decision.sure or label @ self.previous > 0.5:
                 # After a guess or a repeat, the gaze may only just have been leaving for its key.
                 label = (label + self.anywhere) / 2
@@ -177,8 +180,8 @@ class Gaze:
         else:
             self._searches = min(_UNDONE_ODDS * self._searches, 1 - self._least)
 
-    def _count(self, posterior: np.ndarray, weight: float) -> None:
-        searched = np.sum(posterior * self._searches * self._searching / self.expect().chances)
+    def _count(self, posterior: np.ndarray, chances: np.ndarray, weight: float) -> None:
+        searched = np.sum(posterior * self._searches * self._searching / chances)
         self._searches += weight * (
             np.clip(searched, self._least, 1 - self._least) - self._searches
         )

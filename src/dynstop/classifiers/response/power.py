@@ -14,7 +14,7 @@ from dynstop.classifiers.response.ledger import Selection
 from dynstop.classifiers.response.model.channels import Watch
 from dynstop.classifiers.response.model.decoder import Decoder
 from dynstop.classifiers.response.model.examples import WARM_UP, usable
-from dynstop.classifiers.response.model.stream import LEAD, Stream, cut_rows, lagged
+from dynstop.classifiers.response.model.stream import LEAD, Stream, lagged
 from dynstop.classifiers.response.noise import NoiseLevel, Rhythm
 from dynstop.recording import Trial
 
@@ -173,17 +173,16 @@ class Power:
     """An `Expert` for free-running flicker. It has no delay to follow, and learns nothing.
 
     lines : from a trial's onset to its `Lines`.
-    rate : the samples a second of those.
     beta : from seconds into the trial to the inverse temperature of the likelihoods.
     """
 
     lines: Callable[[int], Lines]
-    rate: float
     model: PowerModel
     beta: Callable[[float], float]
 
     def scorer(self, onset: int, gaze: Arrivals) -> Callable[[Trial], Opinion]:
-        lines, cuts = self.lines(onset), cut_rows(gaze.cuts[1:], self.rate)
+        lines = self.lines(onset)
+        cuts = lines.stream.stops(gaze.cuts[1:])
         kept: list[np.ndarray] = []
         earlier: list[np.ndarray] = []
 

@@ -8,7 +8,7 @@ from dynstop.classifiers.response.model.fit import Model
 from dynstop.classifiers.response.model.stream import LEAD
 from dynstop.paradigms import Schedule
 
-_BLOCK = 94
+BLOCK = 94
 
 
 class Expectation:
@@ -36,9 +36,9 @@ class Expectation:
             return self._compute(schedule, start, stop)
         self._kept = schedule, blocks
         parts = []
-        for first in range(start - (start - LEAD) % _BLOCK, stop, _BLOCK):
+        for first in range(start - (start - LEAD) % BLOCK, stop, BLOCK):
             if first not in blocks:
-                blocks[first] = self._compute(schedule, first, first + _BLOCK)
+                blocks[first] = self._compute(schedule, first, first + BLOCK)
             waves, terms = blocks[first]
             wanted = slice(max(start - first, 0), stop - first)
             parts.append((waves[wanted], terms[wanted]))

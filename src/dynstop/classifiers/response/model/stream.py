@@ -20,7 +20,7 @@ class Front:
     """The filter for one sampling rate. It is light, since the model removes most noise."""
 
     def __init__(self, design: Design, sfreq: float) -> None:
-        self.step = design.step
+        self.step, self.sfreq = design.step, sfreq
         self.settle = round(_SETTLE_SECONDS * sfreq / self.step)
         low, high = design.settings.band
         self.b, self.a = butter(1, min(low, sfreq / 8), "highpass", fs=sfreq)
@@ -60,6 +60,10 @@ class Stream:
     def row(self, samples: np.ndarray) -> np.ndarray:
         """`stop` once the trial has this many samples."""
         return np.maximum(LEAD + 1 + (samples - 1 - self._onset) // self._front.step, self.first)
+
+    def stops(self, seconds: ArrayLike) -> np.ndarray:
+        """`stop` at the looks at these times from the onset."""
+        return self.row(self._onset + np.round(np.multiply(seconds, self._front.sfreq)).astype(int))
 
     def extend(self, eeg: np.ndarray) -> None:
         """Take in what is new in the trial's (channels, samples)."""
@@ -121,11 +125,6 @@ class Stream:
         self._still, self.values, self.missing = map(
             grown, (self._still, self.values, self.missing)
         )
-
-
-def cut_rows(seconds: ArrayLike, rate: float) -> np.ndarray:
-    """The rows at which a `Stream` of this rate stops after these times from the onset."""
-    return LEAD + np.round(np.multiply(seconds, rate)).astype(int)
 
 
 def window_sums(values: np.ndarray, length: int) -> np.ndarray:
