@@ -148,3 +148,16 @@ def test_a_double_letter_can_be_written_under_idle(data):
     watcher = listener(speller)
     assert speller.spell(trials[0]).key == trials[0].target
     assert watcher.spell(trials[0]).key == trials[0].target
+
+
+@pytest.mark.parametrize("person", ["mtc-17", "mtc-19"])
+def test_with_no_calibration_alpha_is_not_surely_the_key_at_10_hz(data, person):
+    weak = dynstop.read(data / "field" / f"{person}.npz")
+    assert sure(Speller(max_seconds=4).fit(weak.take([])), weak.trials[:16])[1] == 0
+
+
+def test_with_no_calibration_and_no_guess_one_key_can_be_insisted_on(data):
+    whole = dynstop.read(data / "ssvep" / "nakanishi-05.npz")
+    speller = Speller(idle=True).fit(whole.take([]))
+    keys = [speller.spell(trial).key for trial in whole.trials if trial.target == 3]
+    assert keys[0] is None and keys[-2:] == [3, 3]

@@ -37,6 +37,9 @@ _ATTENDING = 3.0
 _TRIALS_A_SET = 3
 # The broad prior stays to tell twins apart until they are settled, or for this many trials a key.
 _TRIALS_A_KEY = 2
+# With no calibration, a rhythm such as alpha passes for the response to a key with this probability.
+# The doubt ends once this many other keys have been clear, each at least so far from its frequency.
+_ONLY_RHYTHM, _WITNESSES, _RHYTHM_HZ = 0.25, 2, 1.0
 # The broad prior keeps sums for every key in every trial, which for more keys fill the memory.
 MOST_KEYS = 512
 
@@ -88,10 +91,13 @@ class Learner:
         }
         weights = np.array([self.weights[name] for name in scorers])
         leader, away_odds = [*scorers][weights.argmax()], logit(self.away)
+        suspects = self._maybe_rhythm()
 
         def score(trial: Trial) -> tuple[Look, Opinions]:
             opinions = {name: scorer(trial) for name, scorer in scorers.items()}
             mixed, first = mixing.mixed(self._scores(opinions), weights), opinions[leader]
+            if suspects.any():
+                mixed = mixing.doubted(mixed, _ONLY_RHYTHM * suspects)
             # Where "no response" outweighs every key, the last term still keeps them in order.
             scores = np.logaddexp(mixed, away_odds) + 1e-6 * mixed
             # Having rested on the previous key is no sign of attending to another.
@@ -179,6 +185,19 @@ class Learner:
             if self._confusion is not None and name != CALIBRATION:
                 scores[row] = mixing.log_sum(scores[row, :, None] + self._confusion, 0)
         return scores
+
+    def _maybe_rhythm(self) -> np.ndarray:
+        """(keys,) whether what has been learned as a key's response may be a rhythm."""
+        paradigm = self._design.paradigm
+        if not isinstance(paradigm, SSVEP) or roster.calibration_leads(self.weights):
+            return np.zeros(self._blank.n_keys, bool)
+        hertz = paradigm.frequencies
+        clear = [s for s in self.ledger.selections if s.label[:-1].max() > SETTLED]
+        apart = np.abs(hertz[:, None] - hertz) >= _RHYTHM_HZ
+        witnesses = apart[:, np.unique([s.key for s in clear]).astype(int)].sum(axis=1)
+        # Where the time limit selects nothing, a person would otherwise try one key for ever.
+        witnesses += sum(s.decision is not None and s.decision.key is None for s in clear)
+        return witnesses < np.minimum(_WITNESSES, apart.sum(axis=1))
 
     def _follow_clock(self, selection: Selection, trial: Trial) -> None:
         """While the broad prior is in play, find the flicker's rate. Start again if that is new."""

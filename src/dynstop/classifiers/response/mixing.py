@@ -18,6 +18,12 @@ def mixed(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return log_sum(scores + np.log(weights)[:, None], 0)
 
 
+def doubted(scores: np.ndarray, doubts: np.ndarray) -> np.ndarray:
+    """(keys,) scores, given the probability (keys,) that what favours each key says nothing."""
+    spread = log_sum(scores + np.log(doubts + 1e-300)) - np.log(len(scores))
+    return np.logaddexp(scores + np.log1p(-doubts), spread)
+
+
 def reweighed(scores: np.ndarray, weights: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """(experts,) the weights after a trial: those that explained it better gain."""
     return normalised(np.log(weights) + np.logaddexp(log_sum(scores + prior[:-1], 1), prior[-1]))
