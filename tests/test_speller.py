@@ -200,6 +200,16 @@ def test_undo_takes_back_the_last_selection_or_the_one_that_is_named():
     assert speller.selected == [0]
 
 
+def test_undo_also_takes_out_the_backspace_that_asked_for_it():
+    paradigm = replace(RECORDING.paradigm, keyboard=Keyboard.of("ABC<"))
+    speller = Speller(Told(), Above()).fit(replace(RECORDING, paradigm=paradigm))
+    made = [speller.spell(trial) for trial in RECORDING.trials[:4]]
+    speller.undo(made[2])
+    assert (speller.selected, speller.classifier_.undone) == ([0, 1], (made[2],))
+    speller.undo()
+    assert speller.selected == [0]
+
+
 def test_a_trial_that_ends_before_any_eeg_selects_nothing():
     speller = fitted(Above())
     speller.start(TRIAL.schedule, TRIAL.onset)

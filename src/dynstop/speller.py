@@ -15,6 +15,7 @@ from dynstop._catalog import as_classifier, as_rule, misfit
 from dynstop.classifiers import Classifier
 from dynstop.errors import InputError
 from dynstop.paradigms import Schedule
+from dynstop.paradigms.keyboard import BACKSPACE
 from dynstop.recording import Recording, Trial
 from dynstop.stopping import Decision, Look, Prior, Rule, Timeline
 
@@ -176,7 +177,8 @@ class Speller:
     def undo(self, decision: Decision | None = None) -> None:
         """Take a selection back, as a backspace does. It is removed from `selected`.
 
-        A classifier that learns in use then trusts that selection less.
+        A classifier that learns in use then trusts that selection less. If the latest selection
+        was of the backspace key, that leaves `selected` too, or a prior would erase twice.
 
         Parameters
         ----------
@@ -190,6 +192,8 @@ class Speller:
                 since = len(self._selections) - place
                 if since <= len(self.selected) and self.selected[-since] == each.key:
                     del self.selected[-since]
+                    if since > 1 and self.paradigm_.keyboard.labels[self.selected[-1]] == BACKSPACE:
+                        del self.selected[-1], self._selections[-1]
                 del self._selections[place]
                 return self.classifier_.undo(each)
 

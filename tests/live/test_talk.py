@@ -252,3 +252,11 @@ def test_a_simulated_person_mends_a_slip_on_the_way_to_a_key():
         board.select(key)
         wishes.saw()
     assert (board.text, board.effect.text) == ("HI", "YES")
+
+
+def test_a_second_start_on_one_folder_is_refused_while_the_first_runs(tmp_path):
+    with folders.Folder(tmp_path).private(print), pytest.raises(InputError, match="already runn"):
+        talk(tmp_path, {"source": "sim"}, headless=True)
+    (tmp_path / ".lock").write_text("A damaged lock keeps nobody out.")
+    with folders.Folder(tmp_path).private(print):
+        assert not any((tmp_path / "sessions").iterdir())

@@ -125,8 +125,8 @@ def about_calibration(speller: Speller, trials: int) -> Iterator[str]:
     needed = round(1 / (1 - promise))
     if trials < needed:
         yield (
-            f"a calibration of {trials} trials is too short to vouch for {100 * promise:.10g}%. "
-            f"Calibrate on {needed} or more."
+            f"a calibration of {trials} trial{'s' * (trials != 1)} is too short to vouch for "
+            f"{100 * promise:.10g}%. Calibrate on {needed} or more."
         )
     # Held-out scores are dear, so they are read only where the rule has asked for them.
     traces = [t for t in vars(speller.calibration_).get("held_out", ()) if t.target >= 0]

@@ -37,7 +37,7 @@ _ATTENDING = 3.0
 _TRIALS_A_SET = 3
 # The broad prior stays to tell twins apart until they are settled, or for this many trials a key.
 _TRIALS_A_KEY = 2
-# With no calibration, a rhythm such as alpha passes for the response to a key with this probability.
+# With no calibration, a rhythm such as alpha passes for a key's response with this probability.
 # The doubt ends once this many other keys have been clear, each at least so far from its frequency.
 _ONLY_RHYTHM, _WITNESSES, _RHYTHM_HZ = 0.25, 2, 1.0
 # The broad prior keeps sums for every key in every trial, which for more keys fill the memory.

@@ -77,7 +77,7 @@ def longer_trials(speller: Speller, plan: Plan) -> str | None:
         return None
     remedy = f"A selection may take up to {plan.longest:g} s"
     if not plan.patient and 2 * needed > plan.limit:
-        remedy = f"Give --max-seconds {min(2 * needed, longest(plan.limit)):.0f}"
+        remedy = f"Give --max-seconds {longest(plan.limit):g}"
     return (
         f"That is for trials of {recorded:.1f} s. By extrapolation, a right selection needs about "
         f"{needed:.0f} s, and less with better contact. {remedy}."

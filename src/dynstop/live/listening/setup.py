@@ -186,7 +186,7 @@ def _warnings(
     elif calibration and paradigm.needs_cue:
         found.append(
             "some keys differ only by a shift or a phase. If the screen's delay has changed since "
-            "the calibration, even sure selections will be wrong. Only cued trials, with the "
+            "the calibration, even early stops will be wrong. Only cued trials, with the "
             "classifier auto, guard against that."
         )
     return found

@@ -2,8 +2,9 @@
 
 import os
 import re
+import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -59,9 +60,29 @@ class Folder:
                     self.path.chmod(0o700)
                     log(f"From now on, only you can read {self.path}.")
                 self._sessions.mkdir(exist_ok=True)
-            yield
+            with self._alone():
+                yield
         finally:
             os.umask(usual)
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """Refuse a second start, since each would overwrite the other's text.
+
+        SQLite's lock works on every system, and ends with its process however that is killed.
+        """
+        with ExitStack() as stack:
+            try:
+                lock = stack.enter_context(closing(sqlite3.connect(self.path / ".lock", timeout=0)))
+                lock.execute("BEGIN EXCLUSIVE")
+            except sqlite3.Error as error:
+                # A disk that cannot lock must not keep anyone from talking.
+                if error.sqlite_errorname == "SQLITE_BUSY":
+                    raise InputError(
+                        f"{self.path}: dynstop talk is already running with this folder. Go to "
+                        "its window, or end it with Esc first."
+                    ) from None
+            yield
 
     def phrases(self, language: str) -> list[str]:
         """The person's phrases, or those that a new folder starts with."""
