@@ -11,6 +11,7 @@ from toys import Above, Sum, toy
 
 from dynstop import InputError, Speller
 from dynstop._calibration import matched
+from dynstop.paradigms import CVEP, Keyboard
 from dynstop.stopping import Decision, Fixed
 
 RECORDING = toy(delays=0.5)
@@ -201,7 +202,7 @@ def test_undo_takes_back_the_last_selection_or_the_one_that_is_named():
 
 
 def test_undo_also_takes_out_the_backspace_that_asked_for_it():
-    paradigm = replace(RECORDING.paradigm, keyboard=Keyboard.of("ABC<"))
+    paradigm = CVEP(RECORDING.paradigm.codes, keyboard=Keyboard.of("ABC<"))
     speller = Speller(Told(), Above()).fit(replace(RECORDING, paradigm=paradigm))
     made = [speller.spell(trial) for trial in RECORDING.trials[:4]]
     speller.undo(made[2])

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dynstop.simulation import simulate
     from dynstop.speller import Speller
 
-__version__ = "1.2.0.dev0"
+__version__ = "1.2.0"
 __all__ = [
     "DataWarning",
     "InputError",

@@ -40,6 +40,8 @@ _TRIALS_A_KEY = 2
 # With no calibration, a rhythm such as alpha passes for a key's response with this probability.
 # The doubt ends once this many other keys have been clear, each at least so far from its frequency.
 _ONLY_RHYTHM, _WITNESSES, _RHYTHM_HZ = 0.25, 2, 1.0
+# It is also dropped so far into a trial. One that goes on until it is sure would otherwise not end.
+_RHYTHM_SECONDS = 6.0
 # The broad prior keeps sums for every key in every trial, which for more keys fill the memory.
 MOST_KEYS = 512
 
@@ -96,7 +98,7 @@ class Learner:
         def score(trial: Trial) -> tuple[Look, Opinions]:
             opinions = {name: scorer(trial) for name, scorer in scorers.items()}
             mixed, first = mixing.mixed(self._scores(opinions), weights), opinions[leader]
-            if suspects.any():
+            if suspects.any() and trial.seconds < _RHYTHM_SECONDS:
                 mixed = mixing.doubted(mixed, _ONLY_RHYTHM * suspects)
             # Where "no response" outweighs every key, the last term still keeps them in order.
             scores = np.logaddexp(mixed, away_odds) + 1e-6 * mixed
