@@ -86,4 +86,11 @@ def _extra(name: str, need: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        raise InputError(f'{need}. In the dynstop folder, run: pip install ".[{name}]"') from error
+        raise InputError(f"{need}. {_installing(name)}") from error
+
+
+def _installing(extras: str) -> str:
+    return (
+        f'In the dynstop folder, run: pip install ".[{extras}]". With no clone, run: pip install '
+        f'"dynstop[{extras}] @ git+URL", with the URL that dynstop came from.'
+    )

@@ -445,7 +445,7 @@ def watching(speller: Speller, rule: Rule) -> Speller:
 
 
 def check_times(max_seconds: float | None, pause: float | None) -> None:
-    if max_seconds is not None and not 0 < max_seconds < np.inf:
-        raise InputError(f"the time limit is {max_seconds:g} s. Give one above 0.")
-    if pause is not None and not 0 <= pause < np.inf:
-        raise InputError(f"the pause is {pause:g} s. Give 0 or more.")
+    if max_seconds is not None and not 0 < max_seconds <= 86_400:
+        raise InputError(f"the time limit is {max_seconds:g} s. Give one above 0, and up to a day.")
+    if pause is not None and not 0 <= pause <= 3600:
+        raise InputError(f"the pause is {pause:g} s. Give 0 or more, and up to an hour.")

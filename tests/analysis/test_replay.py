@@ -31,6 +31,13 @@ def test_a_session_without_trials_says_so():
         compare(toy([], extras={"settings": {"seed": 0}, "parts": ["a"]}))
 
 
+def test_a_session_without_trials_is_left_out_among_others():
+    empty = toy([], extras={"settings": {"seed": 0}, "parts": ["a"]})
+    found = compare([toy(), empty], Sum(), Above())
+    assert found.results["trials"].tolist() == [12]
+    assert any("so it is left out" in note for note in found.notes)
+
+
 def test_no_gain_is_claimed_at_chance():
     recording = toy([0, 1, 2, 3] * 3)
     trials = [replace(trial, target=0) for trial in recording.trials]

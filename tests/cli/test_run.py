@@ -70,6 +70,7 @@ def test_every_command_reads_a_session(cli, tmp_path):
         ("cvep --rule fixed:9x --max-seconds 2", "the time limit is 2 s"),
         ("cvep --max-seconds nan", "Give one above 0"),
         ("cvep --pause -1", "Give 0 or more"),
+        ("cvep --pause 1e9", "up to an hour"),
         ("cvep --delay 30", "0.03 for 30 ms"),
         ("cvep --window 12x", "as in 1280x720"),
         ("cvep --refresh 0", "Give it in Hz"),
@@ -171,3 +172,9 @@ def test_the_simulated_person_needs_no_lsl_no_pygame_and_no_network(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert done.stderr.count("Error: the LSL library does not load") == 2
+
+
+def test_the_slow_first_letters_of_no_calibration_blame_no_electrode(cli, tmp_path):
+    options = "--no-calibration", "--headless", "--text", "HELLO", "--out", tmp_path / "a.xdf"
+    result = cli("run", "ssvep", *options)
+    assert "spelled: HELLO" in result.stdout and "reseat" not in result.output

@@ -260,3 +260,9 @@ def test_a_second_start_on_one_folder_is_refused_while_the_first_runs(tmp_path):
     (tmp_path / ".lock").write_text("A damaged lock keeps nobody out.")
     with folders.Folder(tmp_path).private(print):
         assert not any((tmp_path / "sessions").iterdir())
+
+
+def test_both_missing_extras_are_named_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr("dynstop.live.talk.starting.find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r'"\.\[language,speech\]".*git\+URL'):
+        talk(tmp_path / "new", {"source": "sim"}, headless=True)

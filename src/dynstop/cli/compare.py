@@ -1,6 +1,5 @@
 """`dynstop compare`."""
 
-import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -103,8 +102,8 @@ def compare(
     from dynstop.report import comparison_paper as paper
     from dynstop.report.comparison_summary import sample_sizes
 
-    if detect is not None and not 0 < detect < math.inf:
-        raise InputError(f"--detect is {detect:g}. Give a difference in bits/min, above 0.")
+    if detect is not None and not 0 < detect <= 10_000:
+        raise InputError(f"--detect is {detect:g}. Give bits/min, above 0 and up to 10,000.")
     texts = [Path(name) for name in listed(language)]
     simulated = partial(_simulated, classifier or [], rule or [], no_calibration and not cued)
     sources = cohort.sources(simulated, calibration, *texts, trials, latex)

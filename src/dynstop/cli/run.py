@@ -162,7 +162,7 @@ def _print(session: "Session") -> None:
     else:
         who = "A simulated person spelled" if results[0]["simulated"] else "Spelled"
         say(f"{who}:" + ("\n" if "\n" in session.text else " ") + session.text)
-        say(f"{session.characters_per_minute:.1f} right characters a minute.")
+        say(f"{session.characters_per_minute:.1f} correct characters a minute.")
     if rows := [row for row in results if row["trials"]]:
         say()
         forms = ["{classifier}", "{rule}", "{trials}", "{accuracy:.0%}", "{seconds:.2f}"]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dynstop.artifacts import Fault
-from dynstop.errors import InputError
 from dynstop.io._reading import electrode_type
 from dynstop.io.signal.units import chosen_unit, level
 from dynstop.live.acquisition.buffer import Buffer
@@ -16,6 +15,7 @@ from dynstop.live.equipment import Equipment
 from dynstop.live.readiness import Setup
 from dynstop.live.runtime import Ended
 from dynstop.paradigms import SSVEP
+from dynstop.speller import check_times
 
 _HEADLESS_SECONDS = 60.0
 
@@ -110,8 +110,7 @@ def check(
     >>> found.blink, found.clench
     (True, True)
     """
-    if seconds is not None and not 0 < seconds < np.inf:
-        raise InputError(f"the time limit is {seconds:g} s. Give one above 0.")
+    check_times(seconds, None)
     window_size(window)  # Refuse a wrong size before the headset is opened.
     unit, electrodes, paradigm = chosen_unit(unit), electrode_type(electrodes), SSVEP()
     equipment = Equipment(source, electrodes=electrodes, window=window, screen=screen, seed=seed)

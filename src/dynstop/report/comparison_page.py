@@ -61,7 +61,10 @@ _EVIDENCE = (
     "The evidence through one person's slowest early stop, if there was one. The fitted "
     "threshold for stopping may lie above or below the target accuracy."
 )
-_LEARNING = "against the selection's number. Later points average more. Bands are 95% CIs."
+_LEARNING = (
+    "against the selection's number. Later points average more. With 3 people or more, bands are "
+    "95% CIs."
+)
 _TEST_COLUMNS: list[Column] = [
     ("Within", "within", None),
     ("First", "a", None),

@@ -166,7 +166,7 @@ def finding(
     rows = [row for _, *both in pairs for row in both]
     trials, people = (min(row[count] for row in rows) for count in ("trials", "people"))
     scant = trials < _FEWEST_TRIALS
-    sentences = [f"Too few trials for a verdict: only {trials} of a method."] if scant else []
+    sentences = [f"Too few trials for a verdict: one method has only {trials}."] if scant else []
     for place, (lead, new, old) in enumerate(pairs):
         first, second = (_people(results, row["label"]) for row in (new, old))
         fair = old["itr"] and not scant and first == second

@@ -57,13 +57,15 @@ def stopping_times(result: "Comparison | Session", ax: Panels = None) -> Figure:
     figure, axes = panels(titles, ax, lacking, (5.2, 4.2))
     for panel, own in zip(axes, shown, strict=True):
         trials = _attended(own.trials)
-        for number, name in enumerate(labels(own.results.dropna(subset="reached")).unique()):
+        # Each method has the colour of its place among all, as in the other figures.
+        every = [*labels(comparison.results).unique()]
+        for name in labels(own.results.dropna(subset="reached")).unique():
             times = np.sort(trials["seconds"][labels(trials) == name])
             shares = np.linspace(0, 1, len(times) + 1)
             # Many trials end at the same look; the last of them gives the height.
             last = np.r_[True, np.diff(times) > 0, True]
             label = plain(f"{name}, median {np.median(times):.2g} s")
-            line: dict[str, Any] = style(number) | {"marker": None}
+            line: dict[str, Any] = style(every.index(name)) | {"marker": None}
             panel.step(np.r_[0, times][last], shares[last], where="post", label=label, **line)
         panel.set(xlabel="Time from onset (s)", ylabel="Trials ended")
         panel.set_xlim(left=0)

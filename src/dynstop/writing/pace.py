@@ -29,13 +29,14 @@ class Pace:
     of a weak signal is kept. That of a person who rests is dropped, and cannot add up.
 
     usual : the paradigm's time limit, and the lowest.
+    learning : whether the speller starts with no calibration, so that its first attempts are slow.
     unanswered : the seconds of the attempts since the last selection, each up to its limit.
     """
 
-    def __init__(self, usual: float) -> None:
+    def __init__(self, usual: float, learning: bool = False) -> None:
         self.usual, self.unanswered = usual, 0.0
         self._times: deque[float] = deque(maxlen=_RECENT)
-        self._misses = 0
+        self._misses = -_STUCK * learning
 
     @property
     def limit(self) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from dynstop.errors import InputError, _note, _unknown
+from dynstop.errors import InputError, _installing, _note, _unknown
 from dynstop.writing.transformer import as_prose
 
 _LONGEST_SECONDS = 60.0
@@ -72,9 +72,7 @@ class Voice:
 
     def __init__(self, language: str | None = None, name: str = "", rate: int = 0) -> None:
         if importlib.util.find_spec("pyttsx3") is None:
-            raise InputError(
-                'speech needs pyttsx3. In the dynstop folder, run: pip install ".[speech]"'
-            )
+            raise InputError(f"speech needs pyttsx3. {_installing('speech')}")
         self.language, self._rate, self._id = language, rate, ""
         self._queue = ThreadPoolExecutor(1)
         # A full stop is silent, and still goes all the way to the loudspeaker.

@@ -193,8 +193,8 @@ def signal_quality(
     ['ar', 'wavelet']
     """
     given = [float(each) for each in np.ravel(_THRESHOLDS if thresholds is None else thresholds)]
-    if not given or not all(0 < each < np.inf for each in given):
-        raise InputError(f"the thresholds are {given}. Give them in µV, above 0.")
+    if not given or not all(0 < each <= 1e9 for each in given):
+        raise InputError(f"the thresholds are {given}. Give them in µV, above 0 and up to 1e9.")
     names = named_channels(channels)
     bar = _Bar(progress)
     costs = Costs(bar.within) if cost else None

@@ -12,13 +12,14 @@ from dynstop.errors import InputError, _extra
 Run = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[tuple[int, Any]]]
 
 _CONNECT_SECONDS = 10
+_MOST_JOBS = 1024
 
 
 @contextmanager
 def workers(jobs: int, scheduler: str | None) -> Iterator[Run]:
     """Yields `run(function, items)`, which gives (number, result) as each item is finished."""
-    if jobs < 1 and jobs != -1:
-        raise InputError(f"jobs is {jobs}. Give 1 or more, or -1 for every core.")
+    if not 1 <= jobs <= _MOST_JOBS and jobs != -1:
+        raise InputError(f"jobs is {jobs}. Give 1 to {_MOST_JOBS:,}, or -1 for every core.")
     if scheduler is None:
         yield partial(_on_this_machine, jobs)
         return

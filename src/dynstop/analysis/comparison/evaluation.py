@@ -16,7 +16,7 @@ from dynstop.analysis.comparison.scoring import Row, Scoring
 from dynstop.analysis.comparison.splits import split
 from dynstop.analysis.conditions import Conditions, conditions, listed, named_channels
 from dynstop.analysis.results import identity
-from dynstop.errors import InputError, _naming
+from dynstop.errors import InputError, _naming, _note
 from dynstop.io.session.calibration import offered_calibration
 from dynstop.io.session.info import SessionInfo
 from dynstop.recording import Recording
@@ -115,6 +115,9 @@ class Evaluation:
                     why = "this session ended before its first trial"
                     if not info.parts:
                         why = "this session was exported with no trials, as free spelling is"
+                    if any(other.trials for other in files):
+                        _note(f"{each.source}: {why}, so it is left out.")
+                        continue
                     raise InputError(
                         f"{why}. Leave it out; `dynstop artifacts` can still use its EEG."
                     )

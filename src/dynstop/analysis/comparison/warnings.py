@@ -153,8 +153,8 @@ def about_results(rows: Sequence[Mapping[str, Any]], live: bool) -> Iterator[str
         labelled = "keys are numbered from 0, that target and non-target labels are not swapped,"
         first = "the person kept to the cue" if live else labelled
         yield (
-            f"accuracy is at chance ({best['accuracy']:.0%} at best; significance needs "
-            f"{best['chance']:.0%}). Check that {first} and that the electrodes have contact."
+            f"accuracy is at chance ({best['accuracy']:.1%} at best; significance needs "
+            f"{best['chance']:.1%}). Check that {first} and that the electrodes have contact."
         )
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from dynstop.errors import InputError
+from dynstop.errors import InputError, _installing
 from dynstop.io._limits import check_growth, check_size
 from dynstop.io._reading import WAY_IN, Options
 from dynstop.io.formats.mne_common import recording_from, signal_of, through_mne
@@ -82,8 +82,8 @@ def _read(
 def _require(library: str, maker: str) -> None:
     if not find_spec(library):
         raise InputError(
-            f"{maker}'s files need {library}. In the dynstop folder, run: pip install "
-            '".[vendors]". Or export it as EDF from the program that wrote it.'
+            f"{maker}'s files need {library}. {_installing('vendors')} Or export it as EDF from "
+            "the program that wrote it."
         )
 
 

@@ -257,7 +257,7 @@ def _loss_note(lost: np.ndarray, sfreq: float, counter: Counter | None) -> list[
         f"samples were lost in {where}, by its {counter.name if counter else 'time stamps'}: "
         f"{total} samples, {total / sfreq:.3g} s, {100 * total / (total + len(lost)):.2g}% of all. "
         "Gaps count as no evidence, and as no time in artifact rates."
-        + " So many cut blinks apart, and the rate of slow artifacts will be too low."
+        + " So many gaps also hide blinks, so the rate of slow artifacts will be too low."
         * (len(before) > max(10, len(lost) / sfreq))
         + f" Shortened gaps to {_LONGEST_GAP:g} s, so later times are too early." * shortened
     ]

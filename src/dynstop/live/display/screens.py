@@ -18,8 +18,8 @@ def window_size(text: str) -> tuple[int, int] | None:
     found = re.fullmatch(r"\s*(\d{1,5})\s*[xX×]\s*(\d{1,5})\s*", text)
     if not found or not all(100 <= int(side) <= 16384 for side in found.groups()):
         raise InputError(
-            f"cannot make a window of {text!r}. Give full, or at least 100 pixels each way, as in "
-            "1280x720."
+            f"cannot make a window of {text!r}. Give full, or 100 to 16,384 pixels each way, as "
+            "in 1280x720."
         )
     return int(found[1]), int(found[2])
 

@@ -72,7 +72,7 @@ class Presenter:
         self.dead: set[str] = set()
         self._rng = np.random.default_rng((seed, 3))
         self._absent, self._told, self._late = "", ("", ""), 0
-        self.pace, self.advice = Pace(plan.limit), advice(plan)
+        self.pace, self.advice = Pace(plan.limit, plan.protocol.no_calibration), advice(plan)
         self._patience = self.pace if plan.patient else None
         keyboard, names = plan.paradigm.keyboard, plan.instructions
         labels = {WORD: "", SPEAK: names.speak, REST: names.rest}

@@ -104,7 +104,8 @@ def checked(name: str, value: Any) -> Any:
         fits = fits and (kind is not list or all(isinstance(each, str) for each in value))
     else:
         fits = type(value) in (int, kind) and (value == 0 or low <= value <= high)
-        wanted = f"a {'whole ' * (kind is int)}number from {low} to {high}, without quotes"
+        wanted = f"a {'whole ' * (kind is int)}number from {low} to {high}"
+        wanted += ", without quotes" * isinstance(value, str)
     if not fits:
         raise InputError(f"{name} is {shown(value)}. Give {wanted}.")
     if kind is dict:

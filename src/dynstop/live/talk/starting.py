@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from dynstop.errors import InputError, _naming, _note
+from dynstop.errors import InputError, _installing, _naming, _note
 from dynstop.live.equipment import Equipment
 from dynstop.live.outcome import Session
 from dynstop.live.preparation import new_run
@@ -59,6 +60,10 @@ def talk(
     """
     folder = Folder(path)
     profile = Profile.read(folder.profile, changes)
+    needed = {"language": "wordfreq"} | ({"speech": "pyttsx3"} if profile.speak else {})
+    if missing := {extra: module for extra, module in needed.items() if not find_spec(module)}:
+        modules, extras = " and ".join(missing.values()), ",".join(missing)
+        raise InputError(f"talk needs {modules}. {_installing(extras)}")
     phrases = folder.phrases(profile.language)
     paradigm, day = _prepared(folder, profile, phrases, text, log)
     if not headless:
