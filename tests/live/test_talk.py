@@ -200,7 +200,7 @@ def test_the_terminal_says_what_is_saved_and_how_to_start_again(folder, cli, mon
 def test_run_gives_up_on_noise_at_the_usual_limit_and_says_what_to_change(monkeypatch, out):
     use_headset(monkeypatch, noise)
     with pytest.warns(DataWarning, match="keep running out of time.*leaving out --no-calibration"):
-        options = {"rule": "confidence", "text": "ABCDEFGH", "out": out}
+        options = {"rule": "confidence", "text": "HELLO WO", "out": out}
         session = run("ssvep", idle=True, no_calibration=True, **options)
     assert session.trials["key"].isna().all() and session.trials["seconds"].median() < 4
     assert dynstop.read(out).extras["max_seconds"] == 30
