@@ -1,11 +1,12 @@
 """How `auto` spells with no calibration.
 
-    python benchmarks/no_calibration.py --data DIR [--only rates start reverse twenty]
+    python benchmarks/no_calibration.py --data DIR [--only rates weak start reverse twenty]
 
-`rates` spells all trials in recorded order, the slow first ones counted. `start` spells the first
-trials of many random orders. `reverse` spells EEG with no response in it: time-reversed trials, or
-for SSVEP, whose flicker survives that, simulated rest. `twenty` gives the time from the first
-flicker to the 20th letter, the calibration and its pauses included.
+`rates` spells all trials in recorded order, the slow first ones counted. `weak` does so where
+the response is too weak to learn from. `start` spells the first trials of many random orders.
+`reverse` spells EEG with no response in it: time-reversed trials, or for SSVEP, whose flicker
+survives that, simulated rest. `twenty` gives the time from the first flicker to the 20th letter,
+the calibration and its pauses included.
 """
 
 from dataclasses import replace
@@ -15,6 +16,7 @@ import _cases
 import _faults
 import numpy as np
 import pandas as pd
+from _sets import Set
 
 import dynstop
 
@@ -31,6 +33,12 @@ def rates(data: Path) -> None:
         rows[f"{name}, wrong calibration"] = _cases.figures([run])
         rows[f"{name}, none"] = _cases.figures([replace(run, options={"no_calibration": True})])
     _cases.show("All trials in recorded order", rows)
+
+
+def weak(data: Path) -> None:
+    study = Set("Weak SSVEP", "field/mtc-*.npz", 1.0)
+    runs = (_cases.Run(each, study, {"no_calibration": True}) for each in study.people(data))
+    _cases.show("A weak response", {"mtc": _cases.figures(runs)})
 
 
 def start(data: Path) -> None:
@@ -107,4 +115,4 @@ def _spelled(
 
 
 if __name__ == "__main__":
-    _cases.run(__doc__, rates, start, reverse, twenty)
+    _cases.run(__doc__, rates, weak, start, reverse, twenty)

@@ -17,7 +17,7 @@ def main() -> None:
     args = options.parse_args()
     sets = chosen(options, args)
 
-    figure = Figure((4.4 * len(sets), 6.6), layout="constrained")
+    figure = Figure((5.4 * len(sets), 7.2), layout="constrained")
     axes = figure.subplots(2, len(sets), sharex="col", squeeze=False)
     for one, (above, below) in zip(sets, axes.T, strict=True):
         comparison = dynstop.compare(
@@ -30,7 +30,7 @@ def main() -> None:
         above.set_xlabel("")
         below.set_title("", loc="left")
     args.out.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(args.out, dpi=110)
+    figure.savefig(args.out, dpi=100)
     print(f"The figure is in {args.out}.")
 
 
