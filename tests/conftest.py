@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import re
@@ -11,6 +12,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
+
+from dynstop.cli import _tune_memory, app
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -26,6 +29,9 @@ USUAL += "|recorded with dynstop"
 
 
 def pytest_collection_modifyitems(items):
+    # Searching all that has been imported for garbage again and again would slow every test.
+    gc.freeze()
+    _tune_memory()
     strict = pytest.mark.filterwarnings("error::dynstop.DataWarning", f"ignore:.*({USUAL})")
     for item in items:
         if STRICT.match(item.nodeid):
@@ -48,8 +54,6 @@ class Command:
     """Runs `dynstop ARGS...` in this process."""
 
     def __call__(self, *args):
-        from dynstop.cli import app
-
         return CliRunner().invoke(app, [str(arg) for arg in args], catch_exceptions=False)
 
     def json(self, *args):

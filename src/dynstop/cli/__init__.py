@@ -59,9 +59,12 @@ def _about(
     """
 
 
-def main() -> None:
-    # Once glibc has freed a block this large, it keeps smaller ones for reuse. With that and fewer
-    # searches for garbage, a comparison takes about 5% less time.
-    bytes(30 * 2**20)
+def _tune_memory() -> None:
+    """Allocate and search for garbage less often, which saves about 5% of a comparison's time."""
+    bytes(30 * 2**20)  # Once glibc has freed a block this large, it keeps smaller ones for reuse.
     gc.set_threshold(20_000)
+
+
+def main() -> None:
+    _tune_memory()
     app(prog_name="dynstop")
