@@ -136,7 +136,7 @@ def spread(seconds: np.ndarray | list[float]) -> str:
 @contextmanager
 def timing(found: Measured) -> Iterator[None]:
     """Note the times of arrivals, looks, updates and suggestions."""
-    pull, start, read, update = LslSource.pull, Speller.start, Speller._read, Decoding.update
+    pull, start, read, update = LslSource.pull, Speller.start, Speller._judge, Decoding.update
     offer = Draft.offer
     begun: list[float] = []
 
@@ -171,7 +171,7 @@ def timing(found: Measured) -> Iterator[None]:
     with (
         patch.object(Draft, "offer", offered),
         patch.object(LslSource, "pull", pulled),
-        patch.multiple(Speller, start=started, _read=answered),
+        patch.multiple(Speller, start=started, _judge=answered),
         patch.object(Decoding, "update", updated),
     ):
         yield
