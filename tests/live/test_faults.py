@@ -128,9 +128,8 @@ def test_a_calibration_on_clean_stamps_spells_on_faulty_ones(fault, plain, out, 
     use_headset(monkeypatch, alter())
     pause = 16 if "ppm" in fault else 3
     with warnings.catch_warnings(record=True, action="always") as caught:
-        session = run(
-            text="THE QUICK", calibration=plain.path, rule="confidence", pause=pause, out=out
-        )
+        options = {"rule": "confidence", "pause": pause, "max_seconds": 4, "out": out}
+        session = run(text="THE QUICK", calibration=plain.path, **options)
     assert (session.text, session.gaps, session.repeated) == ("THE QUICK", [], 0)
     said = [str(each.message) for each in caught if "timestamps" in str(each.message)]
     assert [note in each for each in said] == [True] * bool(note)

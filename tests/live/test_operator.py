@@ -105,7 +105,7 @@ def test_a_hidden_window_pauses_the_run(stored, out, monkeypatch):
 def test_practice_is_neither_scored_nor_learned_from(stored, out, monkeypatch):
     shown = use_screen(monkeypatch)
     own = {"copy": "Смотрите на букву.\nНе двигайтесь.", "practice": "Тренировка"}
-    protocol = {"practice": 2, "instructions": own, "rest": 1}
+    protocol = {"practice": 2, "instructions": own, "rest": 1, "max_seconds": 3}
     options = {"calibration": stored["calibration"], "rule": "confidence", "cued": 0, "out": out}
     session = run(text="HE", protocol=protocol, **options)
     assert (len(events(out, "trial")), len(dynstop.read(out).trials), session.text) == (4, 2, "HE")

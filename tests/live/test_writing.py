@@ -88,7 +88,7 @@ def test_a_wrong_word_is_undone_by_one_backspace(monkeypatch):
 
 def test_a_resumed_session_goes_on_with_its_words_and_language(tmp_path):
     pytest.importorskip("wordfreq")
-    whole = run(text="THE OTHER DAY", rule=SURE, words=3, out=tmp_path / "whole.xdf")
+    whole = run(text="THE OTHER DAY", rule=SURE, words=3, max_seconds=4, out=tmp_path / "whole.xdf")
     content, number = whole.path.read_bytes(), events(whole.path, "writing")[2]["trial"]
     cut = content.index(b'{"event": "onset", "trial": %d}' % number)
     (tmp_path / "s.xdf").write_bytes(content[:cut])

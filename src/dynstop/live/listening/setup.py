@@ -72,9 +72,9 @@ class Setup:
         limit = given.get(
             "max_seconds", description.seconds or _LIMIT_SECONDS[paradigm.has_flashes]
         )
-        check_times(limit, None)
         if limit > _LONGEST_SECONDS:
             raise InputError(f"the time limit is {limit:g} s. Give at most {_LONGEST_SECONDS:g}.")
+        check_times(limit, None)
         classifier = as_classifier(given["classifier"], paradigm.name)
         rule = as_rule(given["rule"], paradigm.name)
         if reason := misfit(classifier, rule, paradigm):
