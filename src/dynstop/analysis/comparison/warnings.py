@@ -28,9 +28,8 @@ _NO_CONTACT = ("flat", "railed", "missing", "copy")
 # A wrong order of keys is reported only if chance would mimic it less often than this.
 _BY_CHANCE = 1e-3
 _MOST_KEYS_NAMED = 6
-# Enough to show a swap, at a small share of a comparison's time. Among many keys, errors seldom
-# fall on the same one by chance, so half as many are enough.
-_TRIALS_PER_KEY, _MANY_KEYS = 6, 30
+# Enough to show a swap, at a small share of a comparison's time.
+_TRIALS_PER_KEY = 6
 
 
 def about_signal(recording: Recording) -> Iterator[str]:
@@ -166,10 +165,9 @@ def about_frequencies(recording: Recording) -> Iterator[str]:
     by_key: dict[int | None, list[int]] = {}
     for number, trial in enumerate(recording.trials):
         by_key.setdefault(trial.target, []).extend([number] * trial.attended)
-    most = _TRIALS_PER_KEY // (2 if paradigm.n_keys > _MANY_KEYS else 1)
-    some = recording.take(n for numbers in by_key.values() for n in numbers[:most])
+    some = recording.take(n for numbers in by_key.values() for n in numbers[:_TRIALS_PER_KEY])
     with suppress(InputError):
-        found = FBCCA().fit(recording.take([])).predict(some).tolist()
+        found = FBCCA().fit(some).predict(some).tolist()
         targets = [trial.target for trial in some.trials]
         yield from about_order("a check by FBCCA", targets, found, paradigm)
 

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from dynstop.classifiers.ssvep._base import BankClassifier
-from dynstop.classifiers.ssvep._window import Window
-from dynstop.recording import Recording
+from dynstop.classifiers.ssvep._window import Window, whole_trial
+from dynstop.recording import Recording, Trial
 
 
 class FBCCA(BankClassifier):
@@ -73,6 +73,11 @@ class FBCCA(BankClassifier):
         self._set_up(recording)
         self._bank.warn_of_shared_frequencies(self.name)
         return self
+
+    def decision_function(self, trial: Trial) -> np.ndarray:
+        self._check_fitted()
+        found = whole_trial(self._checked(trial), self._bank, self.mains_, self._least_samples())
+        return self.weights_ @ found.correlations[0] ** 2 if found else np.zeros(self.n_keys_)
 
     def _by_band(self, window: Window, lengths: np.ndarray) -> np.ndarray:
         return window.canonical(lengths).correlations ** 2
