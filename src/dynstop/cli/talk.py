@@ -112,7 +112,9 @@ def talk(
 
 def _announce(folder: Path) -> None:
     """Say that the folder is new, since a slip in its name looks as if all were lost."""
-    known = [each.parent.name for each in folder.parent.glob("*/profile.toml")]
+    from dynstop.live.talk.folder import PROFILE
+
+    known = [each.parent.name for each in folder.parent.glob(f"*/{PROFILE}")]
     tell(f"{folder} is new, and has no settings, words or calibration yet.")
     for name in get_close_matches(folder.name, known, 1, cutoff=0.5):
         tell(f"If you meant {name}, press Ctrl+C and start again.")

@@ -55,10 +55,10 @@ def stopping_times(result: "Comparison | Session", ax: Panels = None) -> Figure:
     titles, shown = parts(comparison, comparison.results.dropna(subset="reached"))
     lacking = "there is no dynamic rule with a known key. Use confidence, bayes or correlation."
     figure, axes = panels(titles, ax, lacking, (5.2, 4.2))
+    # Each method has the colour of its place among all, as in the other figures.
+    every = [*labels(comparison.results).unique()]
     for panel, own in zip(axes, shown, strict=True):
         trials = _attended(own.trials)
-        # Each method has the colour of its place among all, as in the other figures.
-        every = [*labels(comparison.results).unique()]
         for name in labels(own.results.dropna(subset="reached")).unique():
             times = np.sort(trials["seconds"][labels(trials) == name])
             shares = np.linspace(0, 1, len(times) + 1)

@@ -185,8 +185,7 @@ class Response(Classifier):
         step = learner.settings.look_seconds
         if BROAD in roster.awake(learner.weights):
             # These looks cost more, and are due anyway wherever the gaze may have arrived.
-            cuts = learner.gaze.expect().cuts
-            return cuts[cuts <= limit]
+            return learner.gaze.cuts[learner.gaze.cuts <= limit]
         # Before the latency there is no response to look at.
         first = round(learner.settings.latency / step)
         return step * np.arange(first, int(limit / step + 1e-6) + 1)

@@ -102,7 +102,7 @@ class Gaze:
     """One person's habit, counted from the posteriors of their trials.
 
     seconds : (arrivals,) from the onset.
-    previous : as in `Arrivals`. It starts as `anywhere`.
+    cuts, previous : as in `Arrivals`. `previous` starts as `anywhere`.
     """
 
     def __init__(self, settings: Settings, keys: int) -> None:
@@ -111,12 +111,10 @@ class Gaze:
         times = np.append(even, growing)
         self.seconds, look = settings.pace * times, settings.look_seconds
         # A cut that falls on a look costs no sums of its own.
-        self._cuts = look * np.round((self.seconds + settings.latency) / look)
+        self.cuts = look * np.round((self.seconds + settings.latency) / look)
         widths = np.diff(times, prepend=0)
         quick = widths * np.exp(-times / _MEAN_SECONDS)
-        late, self._thinks, self._least = settings.lateness * np.array(
-            [_LATE, _THINKING, _SEARCHES]
-        )
+        late, self._thinks = settings.lateness * _LATE, settings.lateness * _THINKING
         self._usual = late * np.outer(quick / quick.sum(), _PLACES)
         self._usual[0] = (1 - late) * _PLACES
         resting, wandering = widths * (times <= _STARE_SECONDS), widths / (1 + times) ** 2
@@ -124,7 +122,7 @@ class Gaze:
         self._thinking = _PLACES * thinking / thinking.sum(axis=0)
         searching = widths * np.exp(-times / _SEARCH_SECONDS)
         self._searching = np.outer(searching / searching.sum(), [0, 1, 0])
-        self._searches = self._least
+        self._searches = self._least = settings.lateness * _SEARCHES
         self._counts = np.zeros_like(self._usual)
         self._total = self._trials = 0.0
         self.previous = self.anywhere = np.append(np.full(keys, 0.5 / keys), 0.5)
@@ -140,7 +138,7 @@ class Gaze:
         habit = counts + _PRIOR_TRIALS * self._usual
         chances = (1 - self._thinks) * habit / habit.sum() + self._thinks * self._thinking + 1e-300
         chances += self._searches * (self._searching - chances)
-        return Arrivals(self._cuts, chances, self.previous)
+        return Arrivals(self.cuts, chances, self.previous)
 
     def observe(
         self, selection: Selection, table: np.ndarray, places: np.ndarray, present: float
