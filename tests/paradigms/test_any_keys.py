@@ -104,3 +104,10 @@ def test_labels_in_rows_keep_their_rows():
 def test_a_box_that_cannot_be_shown_is_refused(second, message):
     with pytest.raises(InputError, match=message):
         Keyboard(("A", "B"), 2, boxes=[[0, 0, 0.2, 0.2], second])
+
+
+@pytest.mark.parametrize("paradigm", [P300, CVEP, SSVEP])
+@pytest.mark.parametrize(("seconds", "refresh"), [(1, 1e9), (1e300, 60), (np.inf, 60)])
+def test_a_schedule_of_too_many_frames_is_refused(paradigm, seconds, refresh):
+    with pytest.raises(InputError, match="over 100,000,000 frames"):
+        paradigm().schedule(seconds, refresh)

@@ -8,6 +8,8 @@ import numpy as np
 
 from dynstop.errors import InputError
 
+_MOST_FRAMES = 10**8  # More than a day at 1,000 Hz.
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -95,4 +97,8 @@ def frame_times(seconds: float, refresh: float) -> np.ndarray:
     """The start of every frame that begins within `seconds`."""
     if not (seconds > 0 and refresh > 0):
         raise InputError(f"cannot show {seconds:g} s at {refresh:g} Hz. Both must be above 0.")
+    if seconds * refresh > _MOST_FRAMES:
+        raise InputError(
+            f"{seconds:g} s at {refresh:g} Hz is over {_MOST_FRAMES:,} frames. Check both units."
+        )
     return np.arange(int(np.ceil(seconds * refresh - 1e-6))) / refresh
