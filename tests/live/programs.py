@@ -23,10 +23,13 @@ def wait_until(moment):
 
 
 class Program:
-    """Sends markers, and keeps each decision with its `stamp` and when it `came`."""
+    """Sends markers, and keeps each decision with its `stamp` and when it `came`.
 
-    def __init__(self, name, kind="string"):
-        self.name, self.decisions = name, []
+    offset : the seconds by which its clock is ahead of LSL's.
+    """
+
+    def __init__(self, name, kind="string", offset=0.0):
+        self.name, self.decisions, self.offset = name, [], offset
         self.outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, kind, name))
 
     def connect(self):
@@ -39,7 +42,7 @@ class Program:
 
     def send(self, text, stamp=None):
         stamp = stamp or pylsl.local_clock()
-        self.outlet.push_sample([text], stamp)
+        self.outlet.push_sample([text], stamp + self.offset)
         return stamp
 
     def awaited(self, count, seconds=20):

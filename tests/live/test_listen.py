@@ -44,6 +44,13 @@ def trial(program, key=None, seconds=1.2):
     return onset
 
 
+def gazing_at_key_2(name, stamps, markers):
+    """A clear response. The simulated person's varies with each onset, and so with the clock."""
+    noise = np.random.default_rng(0).normal(0, 10, (len(stamps), 3))
+    eeg = 10 * np.sin(2 * np.pi * 13 * stamps)[:, None] + noise
+    return programs.Player(name, eeg.astype("f4"), stamps, 250, markers)
+
+
 def assert_replays(session, decisions, classifier="auto", rule="confidence"):
     """The stream, the result and a replay of the file all hold the same decisions."""
     again = dynstop.compare(session.path, classifier, rule, replay=True).trials
@@ -207,25 +214,23 @@ def test_a_description_that_fits_no_marker_is_told_of_and_can_be_mended_afterwar
 
 @pytest.mark.realtime
 def test_numbers_serve_as_markers_and_stamps_on_another_clock_go_by_their_arrival(name):
-    describe = FLICKER | {"seconds": 3, "markers": {"target": [11, 12, 13, 14]}}
+    describe = FLICKER | {"seconds": 1.2, "markers": {"target": [11, 12, 13, 14]}}
+    player = gazing_at_key_2(name, np.arange(0, 12, 1 / 250), [(6, 13)])
     with (
         pytest.warns(DataWarning, match="not on LSL's clock"),
-        Listening(describe, name, cued=0, **QUICK | {"rule": "fixed:3s"}) as listening,
+        Listening(describe, name, cued=0, **QUICK | {"source": player.source}) as listening,
     ):
-        program = Program(name, "int32").connect()
-        listening.ready.wait()
-        program.send(13, time.time())
-        assert [each["key"] for each in program.awaited(1)] == [2]
+        player.play(program := Program(name, "int32", offset=1e9).connect(), decisions=1)
+        (decision,) = program.awaited(1)
+    assert listening.session.trials["target"].tolist() == [decision["key"]] == [2]
+    assert 0 <= decision["stamp"] - decision["seconds"] - (player.shift + 6) < 2
 
 
 @pytest.mark.realtime
 def test_eeg_that_breaks_off_costs_its_trial_and_early_markers_wait(name, out, recwarn):
     stamps = np.arange(0, 12, 1 / 250)
     stamps = stamps[(stamps < 6.3) | (stamps > 8)]
-    rng = np.random.default_rng(0)
-    eeg = 10 * np.sin(2 * np.pi * 13 * stamps)[:, None] + rng.normal(0, 10, (len(stamps), 3))
-    markers = [(6, "go"), (7.5, "end"), (10, "go"), (11.5, "end")]
-    player = programs.Player(name, eeg.astype("f4"), stamps, 250, markers)
+    player = gazing_at_key_2(name, stamps, [(6, "go"), (7.5, "end"), (10, "go"), (11.5, "end")])
     options = QUICK | {"source": player.source, "out": out}
     with Listening(FLICKER, name, **options):
         player.play(program := Program(name).connect(), late=lambda: -0.5, decisions=1)
