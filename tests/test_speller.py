@@ -1,5 +1,6 @@
 from copy import deepcopy
 from dataclasses import asdict, replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -119,6 +120,17 @@ def test_held_out_scores_come_from_classifiers_that_never_saw_the_trial():
 def test_idle_trials_are_no_examples():
     speller = Speller(Sum(), Above()).fit(toy([0, -1, 3]))
     assert [trial.target for trial in speller.classifier_.seen_] == [0, 3]
+
+
+def test_a_huge_time_limit_stands_for_none_and_a_long_pause_is_taken():
+    assert fitted(Above(), max_seconds=1e9, pause=4000).spell(TRIAL) == fitted(Above()).spell(TRIAL)
+
+
+def test_a_live_trial_that_does_not_fit_in_memory_is_refused(monkeypatch):
+    speller = fitted(Above(), max_seconds=1e9)
+    monkeypatch.setattr(np, "empty", Mock(side_effect=MemoryError))
+    with pytest.raises(InputError, match="Give a lower max_seconds"):
+        speller.start(TRIAL.schedule)
 
 
 def test_samples_of_the_wrong_shape_are_refused():

@@ -23,6 +23,9 @@ __all__ = ["Speller"]
 
 # This many selections can be taken back, which keeps the memory of a long session flat.
 _UNDOABLE = 200
+# On a recording any time is free, and a huge limit may stand for none. A live run has to sit
+# through its time limit and its pause, so those are at most a day and an hour.
+_MOST_SECONDS, _LIVE_SECONDS = 10**9, (86_400, 3600)
 
 
 class Speller:
@@ -246,8 +249,14 @@ class Speller:
         self._check_fitted()
         limit = self.max_seconds or self.paradigm_.max_seconds
         last = onset + round(limit * self._sfreq)
+        try:
+            eeg = np.empty((self._channels, last))
+        except MemoryError:
+            raise InputError(
+                f"a trial of {limit:g} s does not fit in memory. Give a lower max_seconds."
+            ) from None
         # The caller may fill the same arrays again, and caches and the learner outlive the trial.
-        trial = Trial(np.empty((self._channels, last)), self._sfreq, deepcopy(schedule), onset)
+        trial = Trial(eeg, self._sfreq, deepcopy(schedule), onset)
         self._begin(trial, last, None if prior is None else self._checked_prior(prior))
         self._count = 0
         self._scorer = self.classifier_.scorer()
@@ -444,8 +453,11 @@ def watching(speller: Speller, rule: Rule) -> Speller:
     return other
 
 
-def check_times(max_seconds: float | None, pause: float | None) -> None:
-    if max_seconds is not None and not 0 < max_seconds <= 86_400:
-        raise InputError(f"the time limit is {max_seconds:g} s. Give one above 0, and up to a day.")
-    if pause is not None and not 0 <= pause <= 3600:
-        raise InputError(f"the pause is {pause:g} s. Give 0 or more, and up to an hour.")
+def check_times(max_seconds: float | None, pause: float | None, live: bool = False) -> None:
+    longest, longest_pause = _LIVE_SECONDS if live else (_MOST_SECONDS, _MOST_SECONDS)
+    if max_seconds is not None and not 0 < max_seconds <= longest:
+        raise InputError(
+            f"the time limit is {max_seconds:g} s. Give one above 0, and up to {longest:,} s."
+        )
+    if pause is not None and not 0 <= pause <= longest_pause:
+        raise InputError(f"the pause is {pause:g} s. Give 0 to {longest_pause:,} s.")

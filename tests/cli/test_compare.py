@@ -80,7 +80,7 @@ def test_without_a_file_the_people_are_simulated_and_it_says_so(cli):
         ("--folds 1", "2 or more"),
         ("--folds 99", "person.npz: too few trials"),
         ("--pause -1", "0 or more"),
-        ("--max-seconds 1e300", "up to a day"),
+        ("--max-seconds 1e300", "up to 1,000,000,000 s"),
         ("--jobs 1000000000", "1 to 1,024"),
         ("--detect 1e300", "up to 10,000"),
         ("--max-seconds nan", "above 0"),

@@ -110,7 +110,7 @@ def check(
     >>> found.blink, found.clench
     (True, True)
     """
-    check_times(seconds, None)
+    check_times(seconds, None, live=True)
     window_size(window)  # Refuse a wrong size before the headset is opened.
     unit, electrodes, paradigm = chosen_unit(unit), electrode_type(electrodes), SSVEP()
     equipment = Equipment(source, electrodes=electrodes, window=window, screen=screen, seed=seed)

@@ -158,7 +158,7 @@ def make_plan(
     """
     paradigm = protocol.paradigm
     assert paradigm is not None
-    check_times(protocol.max_seconds, protocol.pause)
+    check_times(protocol.max_seconds, protocol.pause, live=True)
     with _naming(protocol.source):
         paradigm.schedule(1.0, refresh, np.random.default_rng(0))
         classifier = as_classifier(protocol.classifier, paradigm.name)
