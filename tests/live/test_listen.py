@@ -213,12 +213,13 @@ def test_a_description_that_fits_no_marker_is_told_of_and_can_be_mended_afterwar
 
 
 @pytest.mark.realtime
-def test_numbers_serve_as_markers_and_stamps_on_another_clock_go_by_their_arrival(name):
+def test_numbers_serve_as_markers_and_stamps_on_another_clock_go_by_their_arrival(name, out):
     describe = FLICKER | {"seconds": 1.2, "markers": {"target": [11, 12, 13, 14]}}
     player = gazing_at_key_2(name, np.arange(0, 12, 1 / 250), [(6, 13)])
+    options = QUICK | {"source": player.source, "out": out}
     with (
         pytest.warns(DataWarning, match="not on LSL's clock"),
-        Listening(describe, name, cued=0, **QUICK | {"source": player.source}) as listening,
+        Listening(describe, name, cued=0, **options) as listening,
     ):
         player.play(program := Program(name, "int32", offset=1e9).connect(), decisions=1)
         (decision,) = program.awaited(1)
