@@ -460,4 +460,6 @@ def check_times(max_seconds: float | None, pause: float | None, live: bool = Fal
             f"the time limit is {max_seconds:g} s. Give one above 0, and up to {longest:,} s."
         )
     if pause is not None and not 0 <= pause <= longest_pause:
-        raise InputError(f"the pause is {pause:g} s. Give 0 to {longest_pause:,} s.")
+        raise InputError(
+            f"the pause is {pause:g} s. Give 0 or more, and up to {longest_pause:,} s."
+        )

@@ -70,7 +70,7 @@ def test_every_command_reads_a_session(cli, tmp_path):
         ("cvep --rule fixed:9x --max-seconds 2", "the time limit is 2 s"),
         ("cvep --max-seconds nan", "Give one above 0"),
         ("cvep --pause -1", "Give 0 or more"),
-        ("cvep --pause 1e9", "0 to 3,600 s"),
+        ("cvep --pause 1e9", "up to 3,600 s"),
         ("cvep --delay 30", "0.03 for 30 ms"),
         ("cvep --window 12x", "as in 1280x720"),
         ("cvep --refresh 0", "Give it in Hz"),
