@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 from dynstop._calibration import calibrate, last_sample, look_samples
 from dynstop._catalog import as_classifier, as_rule, misfit
 from dynstop.classifiers import Classifier
-from dynstop.errors import InputError
+from dynstop.errors import InputError, _refusing
 from dynstop.paradigms import Schedule
 from dynstop.paradigms.keyboard import BACKSPACE
 from dynstop.recording import Recording, Trial
@@ -249,12 +249,9 @@ class Speller:
         self._check_fitted()
         limit = self.max_seconds or self.paradigm_.max_seconds
         last = onset + round(limit * self._sfreq)
-        try:
+        too_long = f"a trial of {limit:g} s does not fit in memory. Give a lower max_seconds."
+        with _refusing(MemoryError, too_long):
             eeg = np.empty((self._channels, last))
-        except MemoryError:
-            raise InputError(
-                f"a trial of {limit:g} s does not fit in memory. Give a lower max_seconds."
-            ) from None
         # The caller may fill the same arrays again, and caches and the learner outlive the trial.
         trial = Trial(eeg, self._sfreq, deepcopy(schedule), onset)
         self._begin(trial, last, None if prior is None else self._checked_prior(prior))
